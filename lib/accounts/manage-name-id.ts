@@ -11,7 +11,7 @@ import type { Hosted, HostedIdp } from '../providers/hosted.js';
 import { requirePartner } from '../providers/partners.js';
 import type { Remote, RemoteSp } from '../providers/remote.js';
 import { checkReturnUrl } from '../providers/return-url.js';
-import { escapeText } from '../xml/build.js';
+import { escapeText } from '../xml/escape.js';
 import { listLinks } from './account-links.js';
 import { proposeName } from './change-link.js';
 import {

@@ -4,7 +4,7 @@ import { limitExceeded, reasonOf, SamlError } from '../common/errors.js';
 import type { XmlLimits } from '../common/limits.js';
 import { shortName } from '../common/uris.js';
 import { acceptAlgorithm, type Cipher, CIPHERS, type WeaknessPolicy } from './algorithms.js';
-import { escapeAttribute } from './build.js';
+import { escapeAttribute } from './escape.js';
 import { readKeyTransport, unwrapKey } from './key-transport.js';
 import type { KeyPair } from './keys.js';
 import { parseXml } from './parse.js';

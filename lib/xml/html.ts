@@ -1,11 +1,6 @@
-import {
-  type AttributeValues,
-  type Child,
-  escapeAttribute,
-  escapeText,
-  type Markup,
-} from './build.js';
+import { type AttributeValues, type Child, type Markup } from './build.js';
 import { findIllegalCharacter, ILLEGAL_CHARACTER } from './characters.js';
+import { escapeAttribute, escapeText } from './escape.js';
 
 const VOID_ELEMENTS = new Set(['br', 'hr', 'img', 'input', 'link', 'meta']);
 const ILLEGAL_CHARACTERS = new RegExp(ILLEGAL_CHARACTER, 'gu');

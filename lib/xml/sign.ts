@@ -13,6 +13,14 @@ import { NS } from './namespaces.js';
 
 export const ENVELOPED_SIGNATURE = `${NS.ds}enveloped-signature`;
 
+const CANONICALIZATION = element('ds:CanonicalizationMethod', { Algorithm: NS.ec });
+const TRANSFORMS = element(
+  'ds:Transforms',
+  {},
+  element('ds:Transform', { Algorithm: ENVELOPED_SIGNATURE }),
+  element('ds:Transform', { Algorithm: NS.ec }),
+);
+
 export interface Signer {
   key: KeyPair;
   algorithm: SignatureAlgorithm;
@@ -31,36 +39,38 @@ export function signElement(markup: Markup, signer: Signer): Markup {
     writeKeyInfo(signer.key.certificate),
   );
 
-  const issuerAt = markup.children.findIndex(
+  const { name, attributes, children, namespaces } = markup;
+  const issuerAt = children.findIndex(
     (child) => typeof child === 'object' && 'name' in child && child.name === 'saml:Issuer',
   );
-  return { ...markup, children: markup.children.toSpliced(issuerAt + 1, 0, signature) };
+  return { name, attributes, children: children.toSpliced(issuerAt + 1, 0, signature), namespaces };
 }
 
 function writeSignedInfo(id: string, digest: string, signer: Signer): Markup {
   return element(
     'ds:SignedInfo',
     {},
-    element('ds:CanonicalizationMethod', { Algorithm: NS.ec }),
+    CANONICALIZATION,
     element('ds:SignatureMethod', { Algorithm: signer.algorithm.uri }),
     element(
       'ds:Reference',
       { URI: `#${id}` },
-      element(
-        'ds:Transforms',
-        {},
-        element('ds:Transform', { Algorithm: ENVELOPED_SIGNATURE }),
-        element('ds:Transform', { Algorithm: NS.ec }),
-      ),
+      TRANSFORMS,
       element('ds:DigestMethod', { Algorithm: signer.digest.uri }),
       element('ds:DigestValue', {}, digest),
     ),
   );
 }
 
+const keyInfos = new WeakMap<X509Certificate, Markup>();
+
 export function writeKeyInfo(certificate: X509Certificate): Markup {
+  const known = keyInfos.get(certificate);
+  if (known) return known;
   const body = element('ds:X509Certificate', {}, certificate.raw.toString('base64'));
-  return element('ds:KeyInfo', {}, element('ds:X509Data', {}, body));
+  const keyInfo = element('ds:KeyInfo', {}, element('ds:X509Data', {}, body));
+  keyInfos.set(certificate, keyInfo);
+  return keyInfo;
 }
 
 /** Gives the signature in base64. */

@@ -1,5 +1,5 @@
 // The forms in which passport-saml hands XML to an app, made from our own parser's tree.
-import { escapeAttribute, escapeText } from '../../lib/xml/build.js';
+import { escapeAttribute, escapeText } from '../../lib/xml/escape.js';
 import { NS } from '../../lib/xml/namespaces.js';
 import {
   type Namespaces,

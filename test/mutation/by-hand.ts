@@ -119,10 +119,6 @@ export const BY_HAND: Record<string, [original: string, weakened: string][]> = {
     ['!hosted.settings.requireSigned.assertion', 'true'],
   ],
   'lib/xml/algorithms.ts': [['true', 'false']],
-  'lib/xml/build.ts': [
-    ['escapeText(child)', 'child'],
-    ['escapeAttribute(String(attributes[key]))', 'attributes[key]'],
-  ],
   'lib/xml/decrypt.ts': [
     ['key.length === cipher.keyBytes', 'true'],
     ['options.ids', 'undefined'],
@@ -132,6 +128,16 @@ export const BY_HAND: Record<string, [original: string, weakened: string][]> = {
     ['escapeText(printable(child))', 'child'],
     ['escapeAttribute(printable(String(value)))', 'String(value)'],
   ],
+  'lib/xml/markup.ts': [['escapeAttribute(String(value))', 'value']],
+  'lib/xml/plain-element.ts': [
+    ['escapeText(child)', 'child'],
+    ['child.prefix === prefix', 'true'],
+    ['names.some(hasPrefix)', 'false'],
+  ],
   'lib/xml/verify.ts': [['isSignedBy(publicKey, algorithm, data, value)', 'true']],
+  'lib/xml/write.ts': [
+    ['escapeText(child)', 'child'],
+    ['uriIn(scope, child.prefix) === NS[child.prefix]', 'uriIn(scope, child.prefix) !== undefined'],
+  ],
   'middleware/handler.ts': [['conceal(error)', 'error']],
 };

@@ -172,8 +172,8 @@
   - 'lib/providers/describe.ts metadataOf: other.realm === hosted.realm => true'
   - "lib/providers/describe.ts publishedServices: hosted.role === 'idp' => true"
   - 'lib/providers/describe.ts publishedServices: hosted.settings.assertionCache => true'
-  - 'lib/xml/build.ts prefixesOf: attributes[key] !== undefined => true'
-  - 'lib/xml/build.ts prefixesOf: hasPrefix(key) => true'
+  - 'lib/xml/write.ts prefixesOf: attributes[key] !== undefined => true'
+  - 'lib/xml/write.ts prefixesOf: hasPrefix(key) => true'
 
 "It words or finds a mistake in the operator's own set-up, which opens no way in":
   - 'lib/config/load.ts isPlainObject: Object.getPrototypeOf(value) === Object.prototype => true'

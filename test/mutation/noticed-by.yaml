@@ -106,8 +106,6 @@
   - 'lib/xml/algorithms.ts top: true => false (2)'
   - 'lib/xml/algorithms.ts top: true => false (3)'
   - 'lib/xml/algorithms.ts top: true => false (5)'
-  - 'lib/xml/build.ts writeChild: escapeText(child) => child'
-  - 'lib/xml/build.ts writeElement: escapeAttribute(String(attributes[key])) => attributes[key]'
   - "lib/xml/verify.ts isSignedBy: algorithm.keyType === 'ec' => true"
 
 'test/security/secrets.test.ts':

@@ -1,8 +1,16 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { importElement, toXml } from '../../lib/xml/build.js';
+import {
+  type Child,
+  element as build,
+  importElement,
+  instant,
+  type Markup,
+  toXml,
+} from '../../lib/xml/build.js';
 import { canonicalize } from '../../lib/xml/canonicalize.js';
+import { NS } from '../../lib/xml/namespaces.js';
 import { NO_LIMITS, parseXml } from '../../lib/xml/parse.js';
 import * as xmllint from '../peers/xmllint.js';
 import {
@@ -95,6 +103,71 @@ test('the builder writes exclusive canonical XML', xmllint.needsXmllint, () =>
     }),
   ),
 );
+
+const ownName = fc.constantFrom('saml:a', 'saml:b', 'saml:c', 'samlp:a', 'ds:a');
+const ownAttributes = fc.dictionary(fc.constantFrom('b', 'a', 'B', 'ds:c'), xmlText, {
+  maxKeys: 2,
+});
+const { built } = fc.letrec<{ built: Markup }>((tie) => ({
+  built: fc
+    .tuple(
+      ownName,
+      ownAttributes,
+      fc.array(fc.oneof({ maxDepth: 3 }, xmlText, { arbitrary: tie('built'), weight: 3 }), {
+        maxLength: 3,
+      }),
+    )
+    .map(([name, given, children]) => build(name, given, children)),
+}));
+
+/** With no thought for canonical form: each element declares all that it might use. */
+function spellOut(child: Child): string {
+  if (Array.isArray(child)) return child.map(spellOut).join('');
+  if (!child || typeof child === 'string') return escapeXml(child || '');
+  const declared = { 'xmlns:saml': NS.saml, 'xmlns:samlp': NS.samlp, 'xmlns:ds': NS.ds };
+  return tag(child.name, { ...declared, ...child.attributes }, ...child.children.map(spellOut));
+}
+
+test(
+  'a built element is canonical wherever it stands, and so is a changed copy',
+  xmllint.needsXmllint,
+  () =>
+    check(
+      50,
+      fc.property(built, ownName, (markup, parent) => {
+        const copy = { ...markup, attributes: { changed: 'yes' } };
+        const root = build(
+          'samlp:root',
+          {},
+          markup,
+          build(parent, {}, markup),
+          build(parent, {}, copy),
+        );
+        assert.equal(toXml(root), xmllint.canonicalize(spellOut(root)));
+      }),
+    ),
+);
+
+test('a built element declares its prefix again where a partner has bound it otherwise', () => {
+  const foreign = importElement(parseXml('<saml:a xmlns:saml="urn:other"/>', NO_LIMITS));
+  assert.equal(
+    toXml(build('saml:root', {}, { ...foreign, children: [build('saml:b')] })),
+    `<saml:root xmlns:saml="${NS.saml}"><saml:a xmlns:saml="urn:other">` +
+      `<saml:b xmlns:saml="${NS.saml}"></saml:b></saml:a></saml:root>`,
+  );
+});
+
+test('a time is written as Date writes it', () => {
+  const time = fc.oneof(
+    fc.integer({ min: -3000, max: 3000 }),
+    fc.double({ min: -3000, max: 3000, noNaN: true }),
+    fc.date({ noInvalidDate: true }).map(Number),
+  );
+  return check(
+    500,
+    fc.property(time, (each) => assert.equal(instant(each), new Date(each).toISOString())),
+  );
+});
 
 for (const isEncrypted of [false, true]) {
   test(`a NameID and attributes arrive as they were given, ${isEncrypted ? 'encrypted' : 'in the clear'}`, async (t) => {

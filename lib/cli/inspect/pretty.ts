@@ -1,4 +1,4 @@
-import { escapeAttribute, escapeText } from '../../xml/build.js';
+import { escapeAttribute, escapeText } from '../../xml/escape.js';
 import { XmlElement } from '../../xml/tree.js';
 import type { Revealed } from './reveal.js';
 
