@@ -10,6 +10,12 @@ export function decodeBase64(text: string, what: string): Buffer {
   return Buffer.from(text, 'base64');
 }
 
+/** The text's UTF-8 bytes in base64. `btoa` needs no buffer, but is right only for ASCII. */
+export function encodeBase64(text: string): string {
+  const isAscii = Buffer.byteLength(text) === text.length;
+  return isAscii ? btoa(text) : Buffer.from(text).toString('base64');
+}
+
 /** Decodes a file or message by its byte-order mark, else its XML declaration, else as UTF-8. */
 export function decodeText(bytes: Uint8Array, fallbackEncoding = 'utf-8'): string {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);

@@ -21,12 +21,12 @@ import { nameIDFor } from './name-id.js';
 import type { Principal } from './principal.js';
 import { narrowRestriction } from './proxy-restriction.js';
 import { sealResponse } from './seal-response.js';
-import type { SignOn } from './sign-on.js';
+import type { SignOnTerms } from './sign-on.js';
 
 export interface Issuing {
   idp: HostedIdp;
   sp: RemoteSp;
-  signOn: SignOn;
+  signOn: SignOnTerms;
   principal: Principal;
   /** Absent where there is no request, and so no session for the SP to join. */
   browser?: { visit: Visit; current: CurrentSession };
@@ -73,14 +73,14 @@ async function earlierLogins({ idp, sp, principal, browser }: Issuing): Promise<
 }
 
 /** Where the policy leaves the format open, that of the requested subject lets the two match. */
-function policyOf({ request, nameIDFormat, subject }: SignOn): NameIDPolicy {
+function policyOf({ request, nameIDFormat, subject }: SignOnTerms): NameIDPolicy {
   const policy = request?.nameIDPolicy ?? { format: nameIDFormat, allowCreate: true };
   const isOpen = !policy.format && subject && formatOf(subject) !== NAME_ID_FORMAT.unspecified;
   return isOpen ? { ...policy, format: subject.format } : policy;
 }
 
 /** Core 3.4.1.4: a request about one person gets no assertion about another. */
-function checkSubject({ subject, isUnmatchable, sp }: SignOn, nameID: NameID): void {
+function checkSubject({ subject, isUnmatchable, sp }: SignOnTerms, nameID: NameID): void {
   if (isUnmatchable) {
     const message = `${sp} asks about a BaseID, or for a confirmation other than bearer.`;
     throw new SamlError('subject_mismatch', message);

@@ -17,7 +17,7 @@ import { namedOrSolePartner } from '../providers/partners.js';
 import type { RemoteSp } from '../providers/remote.js';
 import { issueResponse } from './issue-response.js';
 import { BROWSER_ACS_BINDINGS, registeredAcs } from './receive-request.js';
-import { newSignOn, type SignOn } from './sign-on.js';
+import { newSignOn, type SignOnTerms } from './sign-on.js';
 import { continueSignOn, withFailureHook } from './single-sign-on.js';
 
 export interface LaunchOptions {
@@ -33,7 +33,8 @@ export interface LaunchOptions {
 export function launch(idp: HostedIdp, visit: Visit, options: LaunchOptions): Promise<Reply> {
   return withFailureHook(idp, visit, async () => {
     const sp = await namedOrSolePartner(idp, options.sp);
-    return continueSignOn(idp, sp, visit, unsolicitedSignOn(idp, sp, options));
+    const signOn = newSignOn(idp, unsolicitedTerms(idp, sp, options));
+    return continueSignOn(idp, sp, visit, signOn);
   });
 }
 
@@ -61,7 +62,7 @@ export async function createResponse(
   const { user, nameIDFormat, authnContext } = options;
   if (!user) throw new SamlError('login_required', 'createResponse needs a user.');
   const sp = await namedOrSolePartner(idp, options.sp);
-  const signOn = unsolicitedSignOn(idp, sp, { binding: BINDING.post, nameIDFormat });
+  const signOn = unsolicitedTerms(idp, sp, { binding: BINDING.post, nameIDFormat });
   const byDefault = idp.settings.authnContexts.find((row) => row.default)?.classRef;
   const principal = {
     user,
@@ -75,7 +76,7 @@ export async function createResponse(
   return { location: signOn.acs.location, SAMLResponse: encodePost(response) };
 }
 
-function unsolicitedSignOn(idp: HostedIdp, sp: RemoteSp, options: LaunchOptions): SignOn {
+function unsolicitedTerms(idp: HostedIdp, sp: RemoteSp, options: LaunchOptions): SignOnTerms {
   const { binding, nameIDFormat } = options;
   const bindings = BROWSER_ACS_BINDINGS.filter(
     (uri) => !binding || uri === expand(BINDING, binding),
@@ -85,10 +86,10 @@ function unsolicitedSignOn(idp: HostedIdp, sp: RemoteSp, options: LaunchOptions)
     const message = `${sp.entityID} has no ACS for ${quote(binding ?? 'post or artifact')}.`;
     throw new SamlError('binding_unsupported', message);
   }
-  return newSignOn(idp, {
+  return {
     sp: sp.entityID,
     acs,
     relayState: checkRelayState(options.relayState || undefined, idp.runtime.limits),
     nameIDFormat: nameIDFormat ? (expandNameIDFormat(nameIDFormat) ?? nameIDFormat) : undefined,
-  });
+  };
 }

@@ -144,29 +144,36 @@ function sourceOf(naming: Naming, format: string): string | undefined {
 
 function mappedValue(naming: Naming, format: string): string | undefined {
   const { user, properties } = naming.principal;
-  const byDefault = format === emailAddress && !valueMapOf(naming) ? ['mail', 'email'] : [];
-  return [sourceOf(naming, format) ?? byDefault]
-    .flat()
-    .flatMap((source) => valuesOf(source, user, properties))[0];
+  const firstOf = (source: string): string | undefined => valuesOf(source, user, properties)[0];
+  const source = sourceOf(naming, format);
+  if (source !== undefined) return firstOf(source);
+  if (format !== emailAddress || valueMapOf(naming)) return undefined;
+  return firstOf('mail') ?? firstOf('email');
 }
 
 async function makeNameID(naming: Naming, format: string): Promise<NameID> {
   const { idp, sp, principal } = naming;
   const context = { idp: idp.entityID, sp: sp.entityID, user: principal.user, format };
-  const qualified = { format, nameQualifier: idp.entityID, spNameQualifier: sp.entityID };
+  const qualified = (value: string): NameID => ({
+    format,
+    nameQualifier: idp.entityID,
+    spNameQualifier: sp.entityID,
+    value,
+  });
   const made = await callMapper(
     `${idp.path}.accountMapper`,
     idp.settings.accountMapper,
     context,
     () => {
       const random = canBeRandom(naming, format) ? randomNameIDValue() : '';
-      return { ...qualified, value: mappedValue(naming, format) ?? random };
+      return qualified(mappedValue(naming, format) ?? random);
     },
   );
 
+  // V8 is several times slower with a spread that further fields follow.
   const nameID =
-    typeof made === 'string' ? { ...qualified, value: made } : { ...qualified, ...made };
-  if (nameID.value?.trim()) return fitToFormat(sp, { ...nameID, format });
+    typeof made === 'string' ? qualified(made) : Object.assign(qualified(''), made, { format });
+  if (nameID.value?.trim()) return fitToFormat(sp, nameID);
   throw refusal(
     sp,
     `the user has no value for ${quote(format)}. Map one in nameIDValueMap` +

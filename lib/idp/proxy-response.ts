@@ -83,7 +83,9 @@ export async function resumeProxied(
   return answer({ idp, sp, signOn, principal, browser: { visit, current } });
 }
 
-async function answer(issuing: Issuing & Required<Pick<Issuing, 'browser'>>): Promise<Reply> {
+type IssuingToBrowser = Issuing & Required<Pick<Issuing, 'browser'>> & { signOn: SignOn };
+
+async function answer(issuing: IssuingToBrowser): Promise<Reply> {
   const { idp, sp, signOn, principal } = issuing;
   const { visit } = issuing.browser;
   const http = { req: visit.req, res: visit.res, user: principal.user };

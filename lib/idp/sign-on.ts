@@ -43,17 +43,17 @@ export interface SignOn {
   isStored?: boolean;
 }
 
+/** What is asked for, which is all that a response needs to know. */
+export type SignOnTerms = Omit<SignOn, 'id' | 'receivedAt' | 'loginAttempts'>;
+
 const pendingSignOns = new Pending<SignOn>('pending-sign-on');
 
-export function newSignOn(
-  idp: HostedIdp,
-  fields: Omit<SignOn, 'id' | 'receivedAt' | 'loginAttempts'>,
-): SignOn {
+export function newSignOn(idp: HostedIdp, terms: SignOnTerms): SignOn {
   const { pendingLoginBytes } = idp.runtime.limits;
-  if (JSON.stringify(fields).length > pendingLoginBytes) {
+  if (JSON.stringify(terms).length > pendingLoginBytes) {
     throw limitExceeded('pendingLoginBytes', pendingLoginBytes, 'The size of the AuthnRequest');
   }
-  return { id: randomId(), receivedAt: idp.runtime.now(), loginAttempts: 0, ...fields };
+  return { id: randomId(), receivedAt: idp.runtime.now(), loginAttempts: 0, ...terms };
 }
 
 export async function saveSignOn(idp: HostedIdp, signOn: SignOn): Promise<void> {

@@ -30,8 +30,13 @@ const QUALIFIERS = [
 ] as const;
 
 export function writeNameID(nameID: NameID): Markup {
-  const attributes = QUALIFIERS.map(([key, attribute]) => [attribute, nameID[key]] as const);
-  return element('saml:NameID', Object.fromEntries(attributes), nameID.value);
+  const attributes = {
+    Format: nameID.format,
+    NameQualifier: nameID.nameQualifier,
+    SPNameQualifier: nameID.spNameQualifier,
+    SPProvidedID: nameID.spProvidedID,
+  };
+  return element('saml:NameID', attributes, nameID.value);
 }
 
 /** The one `<NameID>` or `<EncryptedID>` of a subject or request. */

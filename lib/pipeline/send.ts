@@ -2,6 +2,7 @@ import { autoPost } from '../bindings/post.js';
 import { encodeRedirect } from '../bindings/redirect.js';
 import { redirect, type Reply } from '../bindings/reply.js';
 import { soapReply } from '../bindings/soap.js';
+import { encodeBase64 } from '../common/encoding.js';
 import { SamlError } from '../common/errors.js';
 import { BINDING, shortName } from '../common/uris.js';
 import type { SignedKind } from '../config/schema/provider.js';
@@ -83,7 +84,7 @@ export function send(outgoing: Outgoing, endpoint: Endpoint, relayState?: string
 export function encodePost(outgoing: Outgoing): string {
   const signed = sign(outgoing);
   announce(outgoing, BINDING.post, signed);
-  return Buffer.from(toXml(signed)).toString('base64');
+  return encodeBase64(toXml(signed));
 }
 
 /** Answers a SOAP request. */

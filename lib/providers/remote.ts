@@ -34,6 +34,7 @@ export interface LiveMetadata {
 /** A partner: its metadata, overridden by its settings. New metadata makes a new one. */
 abstract class RemoteProvider<Settings extends RemoteIdpSettings | RemoteSpSettings> {
   readonly #keys: { signing?: PublicKey[]; encryption?: PublicKey[] } = {};
+  #services: Services | undefined;
 
   constructor(
     readonly source: RemoteSource<Settings>,
@@ -79,7 +80,7 @@ abstract class RemoteProvider<Settings extends RemoteIdpSettings | RemoteSpSetti
   }
 
   get services(): Services {
-    return overrideServices(this.description.services, this.settings.services);
+    return (this.#services ??= overrideServices(this.description.services, this.settings.services));
   }
 
   get signingKeys(): PublicKey[] {
