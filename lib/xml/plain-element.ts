@@ -1,4 +1,3 @@
-import { compareCodePoints } from './characters.js';
 import { escapeText } from './escape.js';
 import {
   type AttributeValues,
@@ -6,6 +5,7 @@ import {
   hasPrefix,
   type Markup,
   prefixOf,
+  sortOwnNames,
   writeAttributes,
 } from './markup.js';
 import { type Name, NS, type Prefix } from './namespaces.js';
@@ -49,8 +49,7 @@ export class PlainElement implements Markup {
     const content = PlainElement.#writeContent(children, tag.prefix);
     if (content === undefined) return undefined;
 
-    if (names.length > 1) names.sort(compareCodePoints);
-    const rest = `${writeAttributes(attributes, names)}>${content}${tag.end}`;
+    const rest = `${writeAttributes(attributes, sortOwnNames(names))}>${content}${tag.end}`;
     return new PlainElement(tag, attributes, children, rest);
   }
 

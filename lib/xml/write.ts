@@ -1,6 +1,13 @@
 import { compareCodePoints } from './characters.js';
 import { escapeAttribute, escapeText } from './escape.js';
-import { type Child, hasPrefix, type Markup, prefixOf, writeAttributes } from './markup.js';
+import {
+  type Child,
+  hasPrefix,
+  type Markup,
+  prefixOf,
+  sortOwnNames,
+  writeAttributes,
+} from './markup.js';
 import { NS, type Prefix } from './namespaces.js';
 import { PlainElement } from './plain-element.js';
 
@@ -49,7 +56,8 @@ function writeElement(markup: Markup, inherited: Scope): string {
   }
 
   if (isQualified) names.sort((left, right) => compareAttributes(markup, left, right));
-  else names.sort(compareCodePoints);
+  else if (markup.namespaces) names.sort(compareCodePoints);
+  else sortOwnNames(names);
   return `${xml}${writeAttributes(attributes, names)}>${writeChildren(children, scope)}</${name}>`;
 }
 
