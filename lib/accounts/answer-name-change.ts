@@ -11,7 +11,7 @@ import { decrypt, notEncrypted, openIdentifier } from '../pipeline/encryption.js
 import type { Delivery } from '../pipeline/front-channel.js';
 import { receive, type Verified } from '../pipeline/receive.js';
 import { refusalStatus } from '../pipeline/refusal-status.js';
-import { answerSoap, newHeader, responseEndpoint, send } from '../pipeline/send.js';
+import { answerBindings, answerSoap, newHeader, responseEndpoint, send } from '../pipeline/send.js';
 import type { Hosted } from '../providers/hosted.js';
 import {
   type ChangeScope,
@@ -38,12 +38,7 @@ export async function answerNameChange(
     from,
   });
   const { partner, message } = request;
-
-  // The answer goes by value, also to a request that came by artifact.
-  const bindings =
-    inbound.binding === BINDING.post
-      ? [BINDING.post, BINDING.redirect]
-      : [BINDING.redirect, BINDING.post];
+  const bindings = answerBindings(inbound.binding);
 
   // Found first, so that nothing changes where the partner could not be told.
   const endpoint =

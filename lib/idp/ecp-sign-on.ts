@@ -17,10 +17,9 @@ import { failureResponse } from './answer.js';
 import { satisfiedAt } from './authenticate.js';
 import { chooseContext, noContext } from './authn-context.js';
 import { issueResponse } from './issue-response.js';
-import { receiveRequest } from './receive-request.js';
 import { closeSignOn, type SignOn } from './sign-on.js';
 import { withFailureHook } from './single-sign-on.js';
-import { denyUnsigned } from './unsigned-request.js';
+import { receiveOrDeny } from './unsigned-request.js';
 
 interface EcpSignOn {
   idp: HostedIdp;
@@ -45,9 +44,7 @@ export function ecpSignOn(idp: HostedIdp, visit: Visit, inbound: Inbound): Promi
   return withFailureHook(idp, visit, async () => {
     // The Authorization header is the person's here, and says nothing about the SP.
     const delivery = { inbound: { ...inbound, credentials: undefined } };
-    const received = await receiveRequest(idp, delivery, [BINDING.paos]).catch((error: unknown) =>
-      denyUnsigned(idp, visit, inbound, [BINDING.paos], error),
-    );
+    const received = await receiveOrDeny(idp, visit, delivery, [BINDING.paos]);
     const headers = [ecpResponseHeader(received.signOn.acs.location)];
     if ('denial' in received) return answerSoap(received.denial, headers);
 

@@ -17,7 +17,7 @@ import { issueResponse } from './issue-response.js';
 import type { Principal } from './principal.js';
 import { checkProxyCount, isProxied, proxyUpstream } from './proxy-request.js';
 import { resumeProxied } from './proxy-response.js';
-import { BROWSER_ACS_BINDINGS, receiveRequest } from './receive-request.js';
+import { BROWSER_ACS_BINDINGS } from './receive-request.js';
 import {
   closeSignOn,
   requireSignOn,
@@ -26,7 +26,7 @@ import {
   SIGN_ON_PARAMETER,
   type SignOn,
 } from './sign-on.js';
-import { denyUnsigned } from './unsigned-request.js';
+import { receiveOrDeny } from './unsigned-request.js';
 import { deliverAfterWriter, isBackFromWriter, viaWriter } from './writer-detour.js';
 
 /** The single sign-on service: takes a new AuthnRequest, or carries on with one that waited. */
@@ -55,9 +55,7 @@ async function receiveFromBrowser(
   visit: Visit,
 ): Promise<SignOn | { denial: Reply }> {
   const delivery = await readDelivery(idp, visit);
-  const received = await receiveRequest(idp, delivery, BROWSER_ACS_BINDINGS).catch(
-    (error: unknown) => denyUnsigned(idp, visit, delivery.inbound, BROWSER_ACS_BINDINGS, error),
-  );
+  const received = await receiveOrDeny(idp, visit, delivery, BROWSER_ACS_BINDINGS);
   if (!('denial' in received)) return received.signOn;
   leaveSessionAlone(idp, visit);
   return { denial: await deliver(received.denial, received.signOn) };

@@ -3,12 +3,13 @@ import type { Visit } from '../bindings/visit.js';
 import { isRefusal, SamlError } from '../common/errors.js';
 import { STATUS } from '../common/uris.js';
 import { AUTHN_REQUEST } from '../messages/authn-request.js';
+import type { Delivery } from '../pipeline/front-channel.js';
 import type { Outgoing } from '../pipeline/send.js';
 import type { HostedIdp } from '../providers/hosted.js';
 import { requirePartner } from '../providers/partners.js';
 import type { RemoteSp } from '../providers/remote.js';
 import { failureResponse } from './answer.js';
-import { findAcs } from './receive-request.js';
+import { findAcs, receiveRequest } from './receive-request.js';
 import { newSignOn, type SignOn } from './sign-on.js';
 
 const DENIED = {
@@ -17,11 +18,23 @@ const DENIED = {
   message: 'signature_missing',
 };
 
+/** Receives an AuthnRequest. Where it gives a `denial`, that is to be sent and nothing else done. */
+export function receiveOrDeny(
+  idp: HostedIdp,
+  visit: Visit,
+  delivery: Delivery,
+  acsBindings: string[],
+): Promise<{ sp: RemoteSp; signOn: SignOn } | { denial: Outgoing; signOn: SignOn }> {
+  return receiveRequest(idp, delivery, acsBindings).catch((error: unknown) =>
+    denyUnsigned(idp, visit, delivery.inbound, acsBindings, error),
+  );
+}
+
 /**
  * Erratum 7: an SP whose metadata promises signed requests gets a failure response to an unsigned
  * one. Any other error is thrown again.
  */
-export async function denyUnsigned(
+async function denyUnsigned(
   idp: HostedIdp,
   visit: Visit,
   inbound: Inbound,

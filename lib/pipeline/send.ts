@@ -36,6 +36,13 @@ export function responseEndpoint({ binding, location, responseLocation }: Endpoi
   return { binding, location: responseLocation ?? location };
 }
 
+/** For an answer through the browser, best first. It goes by value, even where an artifact came. */
+export function answerBindings(requestBinding: string): string[] {
+  return requestBinding === BINDING.post
+    ? [BINDING.post, BINDING.redirect]
+    : [BINDING.redirect, BINDING.post];
+}
+
 /** We sign whatever we have a key for, unless the partner says no. AuthnRequests only on demand. */
 function signerOf({ hosted, partner, signedKind, isUnsigned }: Outgoing): Signer | undefined {
   if (isUnsigned) return undefined;

@@ -5,7 +5,14 @@ import { BINDING, STATUS } from '../common/uris.js';
 import { SUCCESS, writeStatusResponse } from '../messages/header.js';
 import type { Endpoint } from '../metadata/description.js';
 import { Pending } from '../pipeline/pending.js';
-import { answerSoap, newHeader, type Outgoing, responseEndpoint, send } from '../pipeline/send.js';
+import {
+  answerBindings,
+  answerSoap,
+  newHeader,
+  type Outgoing,
+  responseEndpoint,
+  send,
+} from '../pipeline/send.js';
 import type { Hosted } from '../providers/hosted.js';
 import { findHosted, type Runtime } from '../providers/runtime.js';
 import type { Participant } from './session-store.js';
@@ -187,8 +194,7 @@ export async function answerLogout(
   };
   if (end.binding === BINDING.soap) return answerSoap(responseTo());
 
-  const bindings = [end.binding, ...BROWSER_BINDINGS].filter((each) => each !== BINDING.artifact);
-  const [listed] = pair.partner.endpoints('singleLogout', ...bindings);
+  const [listed] = pair.partner.endpoints('singleLogout', ...answerBindings(end.binding));
   if (!listed) return undefined;
   const endpoint = responseEndpoint(listed);
   return send(responseTo(endpoint.location), endpoint, end.relayState);
