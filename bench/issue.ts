@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import type { RemoteSpConfig } from 'express-saml-suite';
 import samlify from 'samlify';
-import { compare, race } from './measure.js';
+import { compare, type Plan, race, STEADY } from './measure.js';
 import { fillIn, templateFor } from './samlify-template.js';
 import {
   ACS,
@@ -43,20 +43,25 @@ function elementsOf(encoded: string) {
   return atob(encoded).match(/<\w+:\w+/g);
 }
 
-async function issuing(work: string, remote: RemoteSpConfig, target?: number) {
+async function contenders(remote: RemoteSpConfig) {
   const idp = ourIdp(remote).hostedIdp();
   const byUs = async () => (await idp.createResponse({ user })).SAMLResponse;
   const bySamlify = samlifyIssuer(remote, templateFor(user));
   const byDefault = samlifyIssuer(remote);
   assert.deepEqual(elementsOf(await bySamlify()), elementsOf(await byUs()));
-
-  const { ours, same, shorter } = await race(
-    { ours: async () => byUs, same: async () => bySamlify, shorter: async () => byDefault },
-    { batch: 40, rounds: 15, warmUpRounds: 40 },
-  );
-  compare(work, ours, 'samlify', same, target);
-  compare("Beside samlify's shorter default response", ours, 'samlify', shorter);
+  return { ours: async () => byUs, same: async () => bySamlify, shorter: async () => byDefault };
 }
 
-await issuing('Issue, one signature', ONE_SIGNATURE, 4);
-await issuing('Issue, two signatures', TWO_SIGNATURES);
+const SHORT: Plan = { batch: 40, rounds: 15, warmUpRounds: 40 };
+
+const signingOnce = await contenders(ONE_SIGNATURE);
+const early = await race(signingOnce, SHORT);
+const warmUpRounds = STEADY.warmUpRounds - SHORT.warmUpRounds - SHORT.rounds;
+const once = await race(signingOnce, { ...STEADY, warmUpRounds });
+compare('Issue, one signature', once.ours, 'samlify', once.same, 4);
+compare("Beside samlify's shorter default response", once.ours, 'samlify', once.shorter);
+compare('After only 1,600 calls, while V8 compiles', early.ours, 'samlify', early.same);
+
+const twice = await race(await contenders(TWO_SIGNATURES), SHORT);
+compare('Issue, two signatures', twice.ours, 'samlify', twice.same);
+compare("Beside samlify's shorter default response", twice.ours, 'samlify', twice.shorter);

@@ -8,6 +8,9 @@ export interface Plan {
   warmUpRounds: number;
 }
 
+/** V8 compiles code that runs once in each call only after some 2,000 calls, and that takes CPU. */
+export const STEADY: Plan = { batch: 40, rounds: 31, warmUpRounds: 100 };
+
 export function cpuMs(): number {
   const { user, system } = process.cpuUsage();
   return (user + system) / 1000;

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { createPrivateKey, createPublicKey, sign, verify } from 'node:crypto';
 import type { RemoteSpConfig } from 'express-saml-suite';
-import { compare, ms, note, type Plan, race } from './measure.js';
+import { compare, ms, note, type Plan, race, STEADY } from './measure.js';
 import {
   idpKey,
   nodeSaml,
@@ -47,7 +47,7 @@ async function verifying(
   compare(`${work} (${kilobytes.toFixed(1)} KB)`, ours, 'node-saml', theirs, target);
 }
 
-await verifying('Verify, one signature', ONE_SIGNATURE, 4, SMALL, 6);
+await verifying('Verify, one signature', ONE_SIGNATURE, 4, STEADY, 6);
 await verifying('Verify, two signatures', TWO_SIGNATURES, 4, SMALL);
 await verifying(
   'Verify, encrypted',
