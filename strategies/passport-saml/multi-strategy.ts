@@ -1,4 +1,6 @@
 import type { Request } from 'express';
+import { asFailure } from '../../lib/common/hooks.js';
+import { passToExpress } from '../after-log-in.js';
 import { withOwnActions } from '../own-actions.js';
 import { SAML } from './saml.js';
 import { AbstractStrategy } from './strategy.js';
@@ -8,6 +10,7 @@ import type {
   MultiStrategyConfig,
   PassportSamlConfig,
   RequestWithUser,
+  StrategyOptionsCallback,
   VerifyWithoutRequest,
   VerifyWithRequest,
 } from './types.js';
@@ -70,7 +73,7 @@ function withTenant(
   fail: (error: Error) => void,
   use: (tenant: MultiSamlStrategy) => void,
 ): void {
-  strategy._options.getSamlOptions(req, (error, options) => {
+  const done: StrategyOptionsCallback = (error, options) => {
     if (error) return fail(error);
     const tenant = Object.create(strategy) as MultiSamlStrategy;
     try {
@@ -79,5 +82,9 @@ function withTenant(
       return fail(invalid as Error);
     }
     use(tenant);
-  });
+  };
+  const lookUp = async (): Promise<void> => strategy._options.getSamlOptions(req, done);
+  lookUp()
+    .catch((thrown: unknown) => fail(asFailure(thrown) as Error))
+    .catch((error: unknown) => passToExpress(req, error));
 }

@@ -34,7 +34,7 @@ interface StrategyOptions {
 
 export type PassportSamlConfig = SamlConfig & StrategyOptions & AddedOptions;
 
-type StrategyOptionsCallback = (
+export type StrategyOptionsCallback = (
   error: Error | null,
   samlOptions?: Partial<PassportSamlConfig>,
 ) => void;

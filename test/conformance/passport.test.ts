@@ -127,6 +127,26 @@ for (const [name, create] of Object.entries(STRATEGIES)) {
   });
 }
 
+for (const [how, getSamlOptions, outcome] of [
+  ['rejects', () => Promise.reject(new Error('No such tenant')), /No such tenant/],
+  ['rejects with no reason', () => Promise.reject(), /hook_failed/],
+  [
+    'throws with no reason',
+    () => {
+      throw undefined;
+    },
+    /hook_failed/,
+  ],
+]) {
+  test(`MultiSamlStrategy stops the route where getSamlOptions ${how}`, quickly, async (t) => {
+    const verify = (profile, done) => done(null, { id: profile.nameID });
+    const strategy = new MultiSamlStrategy({ getSamlOptions }, verify, verify);
+    const routes = (app, { passport }) =>
+      app.post('/saml/sp/acs', passport.authenticate(strategy), showUser);
+    assert.match(await outcomeOf(await targetSp(t, { routes }), signedLogin()), outcome);
+  });
+}
+
 test('requireSaml stops the route where userId throws with no reason', quickly, async (t) => {
   let isBroken = false;
   const userId = ({ id }) => {

@@ -140,4 +140,5 @@ export const BY_HAND: Record<string, [original: string, weakened: string][]> = {
     ['uriIn(scope, child.prefix) === NS[child.prefix]', 'uriIn(scope, child.prefix) !== undefined'],
   ],
   'middleware/handler.ts': [['conceal(error)', 'error']],
+  'strategies/passport-saml/multi-strategy.ts': [['asFailure(thrown)', 'thrown']],
 };
