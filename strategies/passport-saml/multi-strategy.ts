@@ -73,7 +73,10 @@ function withTenant(
   fail: (error: Error) => void,
   use: (tenant: MultiSamlStrategy) => void,
 ): void {
+  let isSettled = false;
   const done: StrategyOptionsCallback = (error, options) => {
+    if (isSettled) return;
+    isSettled = true;
     if (error) return fail(error);
     const tenant = Object.create(strategy) as MultiSamlStrategy;
     try {
@@ -85,6 +88,9 @@ function withTenant(
   };
   const lookUp = async (): Promise<void> => strategy._options.getSamlOptions(req, done);
   lookUp()
-    .catch((thrown: unknown) => fail(asFailure(thrown) as Error))
+    .catch((thrown: unknown) => {
+      if (isSettled) throw thrown;
+      done(asFailure(thrown) as Error);
+    })
     .catch((error: unknown) => passToExpress(req, error));
 }

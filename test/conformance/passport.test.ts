@@ -2,6 +2,7 @@
 // later, where a throw would be an unhandled rejection and end the process.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import express from 'express';
 import { requireSaml, samlRouter, SamlStrategy } from 'express-saml-suite';
 import { Strategy as DropIn, MultiSamlStrategy } from 'express-saml-suite/passport-saml';
@@ -146,6 +147,28 @@ for (const [how, getSamlOptions, outcome] of [
     assert.match(await outcomeOf(await targetSp(t, { routes }), signedLogin()), outcome);
   });
 }
+
+test('MultiSamlStrategy answers once, whatever getSamlOptions does later', quickly, async () => {
+  const outcomesOf = async (getSamlOptions) => {
+    const verify = () => {};
+    const strategy = new MultiSamlStrategy({ getSamlOptions }, verify, verify);
+    const outcomes = [];
+    const record = (error) => void outcomes.push(error?.message ?? 'metadata');
+    strategy.generateServiceProviderMetadata({}, null, null, record);
+    await nextTurn();
+    return outcomes;
+  };
+  const answersThenRejects = async (_req, done) => {
+    done(null, dropInOptions);
+    throw new Error('Too late');
+  };
+  const rejectsThenAnswers = async (_req, done) => {
+    setImmediate(done, null, dropInOptions);
+    throw new Error('No such tenant');
+  };
+  assert.deepEqual(await outcomesOf(answersThenRejects), ['metadata']);
+  assert.deepEqual(await outcomesOf(rejectsThenAnswers), ['No such tenant']);
+});
 
 test('requireSaml stops the route where userId throws with no reason', quickly, async (t) => {
   let isBroken = false;
