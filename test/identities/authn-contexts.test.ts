@@ -77,6 +77,13 @@ describe('the SP asks for', () => {
     assert.deepEqual(requestedIn(browser), [undefined]);
   });
 
+  test('better than its default row, where that is its comparison', async (t) => {
+    const hosted = { authnContextComparison: 'better' };
+    const { browser, start } = await startLevels(t, { sp: { hosted } });
+    await start();
+    assert.deepEqual(requestedIn(browser), ['better', PASSWORD]);
+  });
+
   test('its default row, or the classes that reach a level', async (t) => {
     const { sp, browser, start } = await startLevels(t);
     await start();

@@ -133,6 +133,15 @@ describe('other secrets', () => {
     assert.match(sp.metadata(), /KeyDescriptor use="signing"/);
   });
 
+  test('a basicauth secret that is no text is refused', async (t) => {
+    const resolve = (name) => (name.endsWith('basicauth') ? { password: 'one' } : undefined);
+    const hosted = { secretLabel: 'soap', basicAuth: { username: 'sp' } };
+    await assert.rejects(async () => {
+      const idp = await startIdp(t, { hosted, config: { secrets: { resolve } } });
+      await idp.federation.ready;
+    }, /basicauth secret must be text/);
+  });
+
   test('a basicauth secret wins over the password on both sides, and rotates', async (t) => {
     const [atSp, atIdp] = [1, 2].map(() => secretFolder(t, { 'soap.basicauth': 'one\n' }));
     const basic = (password) => ({ secretLabel: 'soap', basicAuth: { username: 'sp', password } });

@@ -502,6 +502,12 @@ describe('only the drop-in', () => {
       'recipient_mismatch',
     ],
     [
+      'no Recipient, no Destination and no audience, where the callback is a path',
+      { audience: false, callbackUrl: '/callback' },
+      { recipient: null, destination: null },
+      'recipient_mismatch',
+    ],
+    [
       'no confirmation',
       {},
       { edit: without('SubjectConfirmation') },

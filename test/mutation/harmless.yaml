@@ -1,8 +1,7 @@
-# Mutants that no test notices and that switch off no security check, by the reason. Model-labelled.
+# Mutants that switch off no security check, by the reason. They are not run. Model-labelled.
 
 'It then signs, encrypts, refuses or logs out more, never less':
   - 'lib/accounts/request-name-change.ts requestFor: partner.settings.requireEncrypted.nameID => true'
-  - 'lib/accounts/request-name-change.ts requestFor: plain => true'
   - 'lib/metadata/document.ts readDocument: document.isAggregate => true'
   - 'lib/metadata/document.ts readDocument: fault => false'
   - 'lib/metadata/document.ts readDocument: pick === undefined => false'
@@ -12,7 +11,6 @@
   - "lib/pipeline/signature.ts whoDemands: kind !== 'authnRequest' => false"
   - 'lib/providers/read-partners.ts readPartners: !entityID => true'
   - 'lib/providers/read-partners.ts readPartners: Boolean(settings.mdq) => true'
-  - 'lib/sessions/activity.ts isStillBound: latest !== undefined => true'
   - 'lib/sessions/activity.ts isStillBound: latest.appSessionId === record.appSessionId => true'
   - 'lib/sessions/overtaking.ts checkNotLoggedOut: logout.receivedAt >= requestedAt => true'
   - 'lib/sessions/regeneration.ts noteRegeneration: wasLoggedIn => true'
@@ -35,8 +33,6 @@
   - 'lib/pipeline/pending.ts takeAnswered: pending => true'
   - "lib/pipeline/signature.ts whoDemands: partner.role !== 'sp' => false"
   - 'lib/pipeline/soap-refusal.ts answerRefusal: !(error instanceof SamlError) => false'
-  - 'lib/providers/feed.ts #hasOtherKeysThan: current !== undefined => true'
-  - 'lib/providers/key-ring.ts replace: keys.map(fingerprintOf).join() === previous.map(fingerprintOf).join() => false'
   - 'lib/providers/lookup-cache.ts #reload: this.#loading.delete(key) => true'
   - 'lib/providers/mdq.ts findEntityID: !this.#serves(scope) => false'
   - 'lib/providers/read-partners.ts isLarge: metadata !== undefined => true'
@@ -51,12 +47,10 @@
   - 'lib/sessions/activity.ts setsSessionCookie: sessionID !== undefined => true'
   - 'lib/sessions/join.ts joinSession: !current.record => false'
   - 'lib/sessions/receive-logout.ts resume: !id => false'
-  - 'lib/sp/assertion-checks.ts checkRecipient: recipient => true'
   - 'lib/sp/authn-context.ts defaultRequest: authLevel !== undefined => true'
   - 'lib/sp/authn-context.ts isMet: classRef !== undefined => true'
   - 'lib/sp/consume-response.ts returnUrlOf: relayState => true'
   - 'lib/sp/fetch-assertion.ts bindingsFor: binding => true'
-  - 'lib/sp/find-account.ts isPersisted: Boolean(sp.runtime.settings.users) => true'
   - 'lib/sp/name-id-format.ts chooseFormat: each => true'
   - 'lib/sp/start-login.ts bindingNamed: binding => true'
   - 'lib/xml/decrypt.ts unwrapContentKeys: recipient => true'
@@ -67,9 +61,7 @@
   - 'lib/xml/xmldom.ts reuseEndTag: parts.length === 4 => true'
 
 'Only which error or log line comes is different':
-  - 'lib/accounts/manage-name-id.ts settleLink: !(error instanceof SamlError) => false'
   - 'lib/bindings/redirect.ts decodeRedirect: !encoded => false'
-  - 'lib/discovery/candidates.ts findIdp: !(error instanceof SamlError) => false'
   - 'lib/idp/assertion-id-request.ts isCaller: isRefusal(error) => true'
   - 'lib/idp/assertion-id-request.ts serveAssertion: !isRefusal(error) => false'
   - 'lib/idp/proxy-request.ts proxySpOf: sp => true'
@@ -88,20 +80,14 @@
   - 'lib/providers/load-remote.ts install: checkExpiry(runtime, partners) => skipped'
   - "lib/sae/jose.ts decrypt: requireKey(channel, decryptionKeys[0], 'privateKey') => skipped"
   - "lib/sae/pingam.ts decodePingam: requireKey(channel, channel.peerKeys[0], 'certificate') => skipped"
-  - 'lib/sessions/receive-logout.ts honour: reply => true'
   - 'lib/sessions/targets.ts pairOf: !hosted => false'
   - 'lib/sp/name-id-format.ts chooseFormat: !idp => false'
-  - 'lib/sp/sae.ts handToApplication: !login.attributes => false'
   - 'lib/xml/decrypt.ts decryptBytes: padding < 1 => false'
   - 'lib/xml/decrypt.ts decryptElement: key.length === cipher.keyBytes => true'
   - "lib/xml/key-transport.ts unwrapKey: uri === RSA_1_5 && (cause as NodeJS.ErrnoException).code === 'ERR_INVALID_ARG_VALUE' => false"
-  - 'middleware/assertion-consumer.ts consume: !(await findProxiedLogin(sp, visit)) => true'
-  - "middleware/assertion-consumer.ts consume: 'reply' in outcome => true"
-  - 'middleware/assertion-consumer.ts consume: strategy => true'
   - 'middleware/pingam-login.ts pingamIdpRoutes: runtime.hostedIdps.length === 0 => false'
   - 'middleware/pingam-login.ts pingamSpRoutes: runtime.hostedSps.length === 0 => false'
   - 'middleware/router.ts soapRoutes: !(error instanceof SamlError) => false'
-  - 'middleware/saml-session.ts offerApplicationContext: !isRefusal(error) => false'
   - 'strategies/base-strategy.ts failureHookAnswers: !(error instanceof SamlError) => false'
   - 'strategies/base-strategy.ts run: wasStarting => false'
   - 'strategies/passport-saml/keys.ts signingKeysOf: given => true'
@@ -147,33 +133,25 @@
   - "lib/pipeline/artifacts.ts sendArtifact: partner.role === 'sp' => true"
   - 'lib/pipeline/browser-binding.ts isCrossSitePost: origin !== new URL(hosted.runtime.settings.baseUrl).origin => true'
   - 'lib/pipeline/browser-binding.ts leaveSessionAlone: sessionID => true'
-  - "lib/pipeline/browser-binding.ts leaveSessionAlone: visit.header('cookie')?.includes(encodeURIComponent(sessionID)) => true"
   - 'lib/providers/directory.ts #renewUntil: !isFound() => false'
   - 'lib/providers/remote.ts hasSameKeys: left.signingKeys.length === right.signingKeys.length => true'
   - 'lib/providers/renew-keys.ts withCurrentKeys: !(error instanceof SamlError && MAY_MEAN_NEW_KEY.includes(error.code)) => false'
   - "lib/sp/authn-context.ts defaultRequest: authnContextComparison !== 'minimum' => true"
-  - 'lib/sp/authn-context.ts defaultRequest: strongEnough.length > 0 => true'
   - 'lib/sp/consume-response.ts returnUrlOf: relayState !== message.inResponseTo => true'
-  - 'lib/sp/ecp-login.ts startEcpLogin: idps.length > 0 => true'
   - 'lib/sp/name-id-format.ts nameIDPolicyFor: format => true'
   - 'lib/sp/same-site-hop.ts sameSiteHop: !(SAMLResponse ?? SAMLart) => false'
   - 'lib/sp/same-site-hop.ts sameSiteHop: !visit.isPost => false'
   - 'middleware/pingam-logout.ts logOut: !returnTo => true'
   - 'middleware/pingam-logout.ts logOut: !wasLoggedIn => true'
   - "middleware/pingam-logout.ts logOut: 'redirect' in reply => true"
-  - "middleware/pingam-logout.ts logOut: reply.redirect === '/' => true"
   - "middleware/router.ts createRouter: /^[^;]*xml/i.test(visit.header('content-type') ?? '') => true"
   - 'middleware/router.ts createRouter: visit.isPost => true'
 
 'It shapes a document that we write, and nothing trusts that shape':
   - 'lib/messages/authn-request.ts writeIdpList: entries.length === 0 => false'
   - 'lib/providers/describe.ts metadataOf: other !== hosted => true'
-  - 'lib/providers/describe.ts metadataOf: other.entityID === hosted.entityID => true'
-  - 'lib/providers/describe.ts metadataOf: other.realm === hosted.realm => true'
   - "lib/providers/describe.ts publishedServices: hosted.role === 'idp' => true"
   - 'lib/providers/describe.ts publishedServices: hosted.settings.assertionCache => true'
-  - 'lib/xml/write.ts prefixesOf: attributes[key] !== undefined => true'
-  - 'lib/xml/write.ts prefixesOf: hasPrefix(key) => true'
 
 "It words or finds a mistake in the operator's own set-up, which opens no way in":
   - 'lib/config/load.ts isPlainObject: Object.getPrototypeOf(value) === Object.prototype => true'
@@ -192,7 +170,6 @@
   - 'lib/config/problems.ts add: known.path === path => true'
   - "lib/config/schema/fields.ts methods: typeof members[key] === 'function' => true"
   - 'lib/config/secrets.ts toKeyPairs: sources.length === 0 => false'
-  - "lib/config/secrets.ts toPassword: typeof password === 'string' => true"
   - "lib/providers/check-hosted.ts checkServices: location.includes('?') => true"
   - 'lib/providers/check-hosted.ts checkUnique: other.entityID === entityID => true'
   - 'lib/providers/create-runtime.ts createRuntime: !settings => false'
@@ -230,3 +207,21 @@
   - "lib/pipeline/soap-refusal.ts top: 'artifactResponse' => undefined"
   - "lib/pipeline/soap-refusal.ts top: 'logoutResponse' => undefined"
   - "lib/sessions/targets.ts logoutRequestTo: 'logoutRequest' => undefined"
+
+'A feature then breaks or an error is swallowed, and no check is lost':
+  - 'lib/accounts/manage-name-id.ts settleLink: !(error instanceof SamlError) => false'
+  - 'lib/accounts/request-name-change.ts requestFor: plain => true'
+  - 'lib/discovery/candidates.ts findIdp: !(error instanceof SamlError) => false'
+  - 'lib/providers/feed.ts #hasOtherKeysThan: current !== undefined => true'
+  - 'lib/providers/key-ring.ts replace: keys.map(fingerprintOf).join() === previous.map(fingerprintOf).join() => false'
+  - 'lib/sessions/activity.ts isStillBound: latest !== undefined => true'
+  - 'lib/sessions/receive-logout.ts honour: reply => true'
+  - 'lib/sp/ecp-login.ts startEcpLogin: idps.length > 0 => true'
+  - 'lib/sp/find-account.ts isPersisted: Boolean(sp.runtime.settings.users) => true'
+  - 'lib/sp/sae.ts handToApplication: !login.attributes => false'
+  - 'lib/xml/write.ts prefixesOf: attributes[key] !== undefined => true'
+  - 'lib/xml/write.ts prefixesOf: hasPrefix(key) => true'
+  - 'middleware/assertion-consumer.ts consume: !(await findProxiedLogin(sp, visit)) => true'
+  - "middleware/assertion-consumer.ts consume: 'reply' in outcome => true"
+  - 'middleware/assertion-consumer.ts consume: strategy => true'
+  - 'middleware/saml-session.ts offerApplicationContext: !isRefusal(error) => false'

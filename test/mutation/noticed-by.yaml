@@ -23,12 +23,14 @@
   - 'lib/sp/find-account.ts linkAccount: account.isLinked => false'
 
 'test/identities/authn-contexts.test.ts':
+  - 'lib/sp/authn-context.ts defaultRequest: strongEnough.length > 0 => true'
   - 'lib/idp/application-context.ts applicationContextOf: !(sp.settings.applicationContext ?? idp.settings.applicationContext) => false'
 
 'test/identities/links.test.ts':
   - 'lib/federation.ts createFederation: checkDurability(runtime, problems) => skipped'
 
 'test/identities/secrets.test.ts':
+  - "lib/config/secrets.ts toPassword: typeof password === 'string' => true"
   - 'lib/providers/load-keys.ts reloadSecrets: checkKeys(runtime, problems) => skipped'
 
 'test/metadata/documents.test.ts':
@@ -153,3 +155,12 @@
 
 'test/xml/signatures.test.ts':
   - 'lib/xml/algorithms.ts top: true => false'
+
+'test/migration/passport-saml.test.ts':
+  - 'lib/sp/assertion-checks.ts checkRecipient: recipient => true'
+
+'test/security/rare-paths.test.ts':
+  - "middleware/pingam-logout.ts logOut: reply.redirect === '/' => true"
+  - 'lib/providers/describe.ts metadataOf: other.entityID === hosted.entityID => true'
+  - 'lib/providers/describe.ts metadataOf: other.realm === hosted.realm => true'
+  - "lib/pipeline/browser-binding.ts leaveSessionAlone: visit.header('cookie')?.includes(encodeURIComponent(sessionID)) => true"

@@ -30,7 +30,7 @@ import {
   messageRequest,
   withParameters,
 } from '../support/browser.js';
-import { logIn } from '../support/federation.js';
+import { logIn, userAt } from '../support/federation.js';
 import * as forge from '../support/forge.js';
 import { ACS, IDP, issuer, message, nameID, NOW, sign, SP, tag } from '../support/forge.js';
 import { serve } from '../support/servers.js';
@@ -601,6 +601,16 @@ describe("PingAM's URLs", () => {
     assert.equal((await logOut(ELSEWHERE)).outcome, 'relay_state_not_allowed');
   });
 
+  test("a proxy's logout with no return URL reaches its SPs and its IdP", async (t) => {
+    const { hub, sp, idp, browser } = await startChain(t, { hub: { config } });
+    await logIn(browser, `${sp.url}/private`);
+    assert.ok(await userAt(browser, sp));
+
+    await browser.get(`${hub.url}/saml/IDPSloInit`);
+    assert.equal(await userAt(browser, sp), undefined);
+    assert.equal(await userAt(browser, idp), undefined);
+  });
+
   test("another site's POST gets no new session in place of the old", async (t) => {
     const sp = await targetSp(t, { config, session: { saveUninitialized: true } });
     const headers = { 'sec-fetch-site': 'cross-site' };
@@ -642,6 +652,12 @@ describe("PingAM's URLs", () => {
     assert.equal(location, `https://sp.example${url}`);
     assert.equal((await call(sp, `${url}&goto=${ELSEWHERE}`)).outcome, 'relay_state_not_allowed');
   });
+});
+
+test("metadata holds no role of another entity, nor of another realm's namesake", async (t) => {
+  const hostedSps = [{ metaAlias: '/other-entity' }, { metaAlias: '/other/sp', entityID: IDP }];
+  const idp = await targetIdp(t, { hosted: { entityID: IDP }, config: { hostedSps } });
+  assert.deepEqual(idp.metadata().match(/<md:\w+SSODescriptor/g), ['<md:IDPSSODescriptor']);
 });
 
 describe('limits and malformed input', () => {
