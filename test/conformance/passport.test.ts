@@ -154,7 +154,8 @@ test('MultiSamlStrategy answers once, whatever getSamlOptions does later', quick
     const strategy = new MultiSamlStrategy({ getSamlOptions }, verify, verify);
     const outcomes = [];
     const record = (error) => void outcomes.push(error?.message ?? 'metadata');
-    strategy.generateServiceProviderMetadata({}, null, null, record);
+    const next = (error) => void outcomes.push(`Express: ${error.message}`);
+    strategy.generateServiceProviderMetadata({ next }, null, null, record);
     await nextTurn();
     return outcomes;
   };
@@ -166,7 +167,7 @@ test('MultiSamlStrategy answers once, whatever getSamlOptions does later', quick
     setImmediate(done, null, dropInOptions);
     throw new Error('No such tenant');
   };
-  assert.deepEqual(await outcomesOf(answersThenRejects), ['metadata']);
+  assert.deepEqual(await outcomesOf(answersThenRejects), ['metadata', 'Express: Too late']);
   assert.deepEqual(await outcomesOf(rejectsThenAnswers), ['No such tenant']);
 });
 

@@ -132,7 +132,6 @@ export const BY_HAND: Record<string, [original: string, weakened: string][]> = {
   'lib/xml/plain-element.ts': [
     ['escapeText(child)', 'child'],
     ['child.prefix === prefix', 'true'],
-    ['names.some(hasPrefix)', 'false'],
   ],
   'lib/xml/verify.ts': [['isSignedBy(publicKey, algorithm, data, value)', 'true']],
   'lib/xml/write.ts': [

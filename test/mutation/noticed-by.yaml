@@ -164,3 +164,13 @@
   - 'lib/providers/describe.ts metadataOf: other.entityID === hosted.entityID => true'
   - 'lib/providers/describe.ts metadataOf: other.realm === hosted.realm => true'
   - "lib/pipeline/browser-binding.ts leaveSessionAlone: visit.header('cookie')?.includes(encodeURIComponent(sessionID)) => true"
+
+'test/properties/xml.test.ts':
+  - 'lib/xml/markup.ts writeAttributes: escapeAttribute(String(value)) => value'
+  - 'lib/xml/plain-element.ts from: names.some(hasPrefix) => false'
+  - 'lib/xml/plain-element.ts #writeChild: escapeText(child) => child'
+  - 'lib/xml/write.ts writeChild: escapeText(child) => child'
+  - 'lib/xml/write.ts writeChild: uriIn(scope, child.prefix) === NS[child.prefix] => uriIn(scope, child.prefix) !== undefined'
+
+'test/conformance/passport.test.ts':
+  - 'strategies/passport-saml/multi-strategy.ts withTenant: isSettled => false'
