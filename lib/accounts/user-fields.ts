@@ -1,4 +1,5 @@
 import type { AppUser } from '../common/app.js';
+import { encodeBase64 } from '../common/encoding.js';
 import type { Attributes } from '../common/profile.js';
 
 const BINARY = ';binary';
@@ -30,7 +31,7 @@ function toText(value: unknown, isBinary: boolean): string | undefined {
   if (value === undefined || value === null || typeof value === 'function') return undefined;
   const text = value instanceof Date ? value.toISOString() : stringify(value);
   if (text === '') return undefined;
-  return isBinary ? Buffer.from(text).toString('base64') : text;
+  return isBinary ? encodeBase64(text) : text;
 }
 
 /** An object that has its own text, as a database ID does, gives that. Others give JSON. */

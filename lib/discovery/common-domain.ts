@@ -2,6 +2,7 @@ import { readCookie, setCookie } from '../bindings/cookies.js';
 import { checkRelayState } from '../bindings/inbound.js';
 import { redirect, type Reply } from '../bindings/reply.js';
 import type { Visit } from '../bindings/visit.js';
+import { encodeBase64 } from '../common/encoding.js';
 import { quote, SamlError } from '../common/errors.js';
 import { matchesUrlPattern } from '../common/url-patterns.js';
 import { parseHttpUrl, withQuery } from '../common/urls.js';
@@ -27,7 +28,7 @@ export function parseIdpList(value: string): string[] {
 }
 
 function formatIdpList(entityIDs: string[]): string {
-  const value = entityIDs.map((entityID) => Buffer.from(entityID).toString('base64')).join(' ');
+  const value = entityIDs.map(encodeBase64).join(' ');
   return encodeURIComponent(value).length > LONGEST_COOKIE
     ? formatIdpList(entityIDs.slice(1))
     : value;

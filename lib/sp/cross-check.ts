@@ -1,4 +1,5 @@
 import type { Profile, SAML, SamlConfig } from '@node-saml/node-saml';
+import { encodeBase64 } from '../common/encoding.js';
 import { quote, reasonOf, SamlError } from '../common/errors.js';
 import type { NameID } from '../common/profile.js';
 import { BINDING, shortName } from '../common/uris.js';
@@ -89,7 +90,7 @@ async function askNodeSaml(response: VerifiedResponse): Promise<Profile> {
   // node-saml takes no SOAP envelope, so a response is lifted out with the namespaces in scope.
   const isAlone = inbound.binding === BINDING.post;
   const xml = isAlone ? inbound.xml : canonicalize(inbound.element, INCLUSIVE);
-  const form = { SAMLResponse: Buffer.from(xml).toString('base64') };
+  const form = { SAMLResponse: encodeBase64(xml) };
 
   // It also takes only one decryption key at a time.
   const isEncrypted = message.assertions[0]?.is('saml:EncryptedAssertion');
