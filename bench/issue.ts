@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import type { RemoteSpConfig } from 'express-saml-suite';
 import samlify from 'samlify';
-import { compare, type Plan, race, STEADY } from './measure.js';
+import { compare, race, SHORT, STEADY } from './measure.js';
 import { fillIn, templateFor } from './samlify-template.js';
 import {
   ACS,
@@ -51,8 +51,6 @@ async function contenders(remote: RemoteSpConfig) {
   assert.deepEqual(elementsOf(await bySamlify()), elementsOf(await byUs()));
   return { ours: async () => byUs, same: async () => bySamlify, shorter: async () => byDefault };
 }
-
-const SHORT: Plan = { batch: 40, rounds: 15, warmUpRounds: 40 };
 
 const signingOnce = await contenders(ONE_SIGNATURE);
 const early = await race(signingOnce, SHORT);

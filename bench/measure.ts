@@ -8,6 +8,8 @@ export interface Plan {
   warmUpRounds: number;
 }
 
+export const SHORT: Plan = { batch: 40, rounds: 15, warmUpRounds: 40 };
+
 /** V8 compiles code that runs once in each call only after some 2,000 calls, and that takes CPU. */
 export const STEADY: Plan = { batch: 40, rounds: 31, warmUpRounds: 100 };
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { createPrivateKey, createPublicKey, sign, verify } from 'node:crypto';
 import type { RemoteSpConfig } from 'express-saml-suite';
-import { compare, ms, note, type Plan, race, STEADY } from './measure.js';
+import { compare, ms, note, type Plan, race, SHORT, STEADY } from './measure.js';
 import {
   idpKey,
   nodeSaml,
@@ -12,7 +12,6 @@ import {
   userWith,
 } from './setup.js';
 
-const SMALL: Plan = { batch: 40, rounds: 15, warmUpRounds: 40 };
 const LARGE: Plan = { batch: 2, rounds: 7, warmUpRounds: 2 };
 
 /** Each call gets a new response, since ours would refuse a replay. */
@@ -48,7 +47,7 @@ async function verifying(
 }
 
 await verifying('Verify, one signature', ONE_SIGNATURE, 4, STEADY, 6);
-await verifying('Verify, two signatures', TWO_SIGNATURES, 4, SMALL);
+await verifying('Verify, two signatures', TWO_SIGNATURES, 4, SHORT);
 await verifying(
   'Verify, encrypted',
   {
@@ -57,7 +56,7 @@ await verifying(
     algorithms: { encryption: 'aes256-gcm' },
   },
   4,
-  SMALL,
+  SHORT,
 );
 await verifying('Verify, 3,000 values', ONE_SIGNATURE, 3000, LARGE, 5);
 
@@ -72,6 +71,6 @@ const floor = await race(
     sign: async () => () => sign('sha256', data, privateKey),
     verify: async () => () => verify('sha256', data, publicKey, signature),
   },
-  SMALL,
+  SHORT,
 );
 note('The floor: bare RSA-2048', `sign ${ms(floor.sign)}, verify ${ms(floor.verify)}`);

@@ -1,4 +1,4 @@
-import { type AttributeValues, type Child, type Markup } from './build.js';
+import type { AttributeValues, Child, Markup } from './build.js';
 import { findIllegalCharacter, ILLEGAL_CHARACTER } from './characters.js';
 import { escapeAttribute, escapeText } from './escape.js';
 
