@@ -17,13 +17,13 @@ export function checkLanding(options: Options, req: Request, outcome: Outcome): 
   throw new SamlError(
     'destination_mismatch',
     `A LogoutResponse came to ${quote(path)}, which neither an option nor a signed Destination ` +
-      'names. If logouts end there, set logoutCallbackUrl or additionalCallbackUrls.',
+      'names. If logouts end there, set logoutCallbackUrl. If a proxy has shortened the path, ' +
+      'add a URL with the short path to additionalCallbackUrls.',
   );
 }
 
-/** A proxy may have taken a prefix off the path. */
+/** The whole path counts. A tail of it, as a proxy may leave, could be a guarded route. */
 function leadsTo(url: string, path: string): boolean {
-  const whole = URL.parse(url, 'https://localhost')?.pathname.replace(/\/$/, '');
-  const rest = path.replace(/\/$/, '');
-  return whole === rest || (rest.startsWith('/') && Boolean(whole?.endsWith(rest)));
+  const named = URL.parse(url, 'https://localhost')?.pathname;
+  return named?.replace(/\/$/, '') === path.replace(/\/$/, '');
 }

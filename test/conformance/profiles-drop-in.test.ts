@@ -16,6 +16,7 @@ import { edit } from '../support/forge.js';
 
 describe('a LogoutResponse, which passes passport.authenticate with no user', () => {
   const SLO = 'https://sp.example/slo';
+  const PUBLIC_SLO = 'https://sp.example/app/slo';
   const answer = (Destination) => message('LogoutResponse', status(), { Destination });
   const unsigned = { binding: 'redirect' };
   const signed = { binding: 'redirect', key: idpKeys };
@@ -28,10 +29,13 @@ describe('a LogoutResponse, which passes passport.authenticate with no user', ()
     ['named like an option that is not set', undefined, unsigned, '/undefined'],
     ['at the root', ACS, signed, '/'],
     ['at a path that ends like the callback', ACS, signed, '/secret/callback'],
+    ['at the tail of a signed Destination', PUBLIC_SLO, signed, '/slo'],
+    ['at the tail of an option', undefined, unsigned, '/slo', { logoutCallbackUrl: PUBLIC_SLO }],
   ];
-  for (const [name, destination, how, path] of GUARDED) {
+  for (const [name, destination, how, path, options] of GUARDED) {
     test(`does not open a guarded route: ${name}`, async (t) => {
-      const [before, after] = [await startApp(t, original), await startApp(t, dropIn)];
+      const before = await startApp(t, original, options);
+      const after = await startApp(t, dropIn, options);
       assert.equal((await before.send(answer(destination), { ...how, path })).status, 200);
       assert.equal((await after.send(answer(destination), { ...how, path })).status, 500);
       assert.equal(after.errors[0].code, 'destination_mismatch');
@@ -45,7 +49,13 @@ describe('a LogoutResponse, which passes passport.authenticate with no user', ()
     ['logoutCallbackUrl', { logoutCallbackUrl: SLO }, SLO, unsigned, '/slo'],
     ['additionalCallbackUrls', { additionalCallbackUrls: [SLO] }, SLO, unsigned, '/slo'],
     ['its signed Destination', {}, SLO, signed, '/slo'],
-    ['a path that a proxy has shortened', {}, 'https://sp.example/app/slo', signed, '/slo'],
+    [
+      'a listed path that a proxy has shortened',
+      { additionalCallbackUrls: [SLO] },
+      PUBLIC_SLO,
+      signed,
+      '/slo',
+    ],
   ];
   for (const [name, options, destination, how, path] of LANDINGS) {
     test(`passes at ${name}`, async (t) => {
