@@ -36,7 +36,7 @@ function withFaultCode(code: 'VersionMismatch' | 'MustUnderstand', error: SamlEr
   return error;
 }
 
-/** Tells the caller the code and no more. */
+/** Tells the caller the code and no more. SOAP 1.1, 4.4: a `detail` marks a fault of the Body. */
 export function faultReply(error: SamlError): ContentReply {
   const unqualified = (name: string, text: string): Markup => ({
     name,
@@ -50,6 +50,7 @@ export function faultReply(error: SamlError): ContentReply {
     {},
     unqualified('faultcode', `soap:${code}`),
     unqualified('faultstring', `${error.code}: ${error.publicMessage}`),
+    !faultCodes.has(error) && unqualified('detail', ''),
   );
   const reply = { ...soapReply(fault), status: httpStatusOf(error) };
   if (reply.status === 401) reply.headers['WWW-Authenticate'] = 'Basic realm="SAML"';

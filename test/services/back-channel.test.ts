@@ -356,6 +356,8 @@ describe('the server', () => {
           xml.includes(`<faultstring>${code}: The SAML request was refused.</faultstring>`),
           xml,
         );
+        // SOAP 1.1, 4.4: a fault has a detail if it is about the Body, and only then.
+        assert.equal(xml.includes('<detail>'), faultCode === 'Client', xml);
         assertSchemaValid(xml);
       }
     },
