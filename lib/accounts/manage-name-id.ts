@@ -22,6 +22,7 @@ import {
   type LinkScope,
 } from './links.js';
 import { changeByBrowser, changeBySoap, type NameChange } from './request-name-change.js';
+import { quoteUserId } from './user-id.js';
 
 export interface ManageNameIDOptions {
   userId: string | number;
@@ -110,7 +111,7 @@ async function chooseLink(
   if (link) return link;
   throw new SamlError(
     'link_not_found',
-    `The user ${quote(String(userId))} has no such link with ${partner ?? 'any partner'}. A ` +
+    `The user ${quoteUserId(String(userId))} has no such link with ${partner ?? 'any partner'}. A ` +
       'login makes one, unless its NameID is ' +
       `transient${hosted.role === 'sp' ? ' or "users" is not set' : ''}.`,
   );

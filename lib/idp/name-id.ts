@@ -7,6 +7,7 @@ import {
 } from '../accounts/links.js';
 import { settleLink } from '../accounts/manage-name-id.js';
 import { valuesOf } from '../accounts/user-fields.js';
+import { quoteUserId } from '../accounts/user-id.js';
 import { quote, quoteAll, SamlError } from '../common/errors.js';
 import { callMapper } from '../common/hooks.js';
 import type { NameID } from '../common/profile.js';
@@ -65,8 +66,10 @@ async function checkUnowned(scope: LinkScope, userId: string, nameID: NameID): P
   if (owner === undefined || owner === userId) return;
   throw new SamlError(
     'link_conflict',
-    `${scope.partner} knows the user ${quote(owner)} by the NameID ${quoteNameID(nameID)}, so ` +
-      `${quote(userId)} cannot have it. If it has changed hands, unlink the former owner.`,
+    `${scope.partner} knows the user ${quoteUserId(owner)} by the NameID ${quoteNameID(nameID)}, ` +
+      `so ${quoteUserId(userId)} cannot have it. If it has changed hands, unlink the former ` +
+      "owner, whose ID is this error's cause.owner.",
+    { cause: { owner } },
   );
 }
 

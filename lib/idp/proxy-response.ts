@@ -1,3 +1,4 @@
+import { proxiedUserId } from '../accounts/user-id.js';
 import { HANDLED, type Reply } from '../bindings/reply.js';
 import type { Visit } from '../bindings/visit.js';
 import type { SamlErrorCode } from '../common/error-codes.js';
@@ -121,7 +122,7 @@ function principalOf(idp: HostedIdp, sp: RemoteSp, login: Login): Principal {
   const email = nameID.format === NAME_ID_FORMAT.emailAddress ? nameID.value : undefined;
   return {
     user: { email, ...profile.attributes, nameID: nameID.value, issuer: profile.issuer },
-    userId: userIdOf(login),
+    userId: proxiedUserId(profile.issuer, nameID),
     authnContext: statement.classRef || AUTHN_CONTEXT.unspecified,
     authnInstant: statement.authnInstant,
     upstream: {
@@ -130,12 +131,4 @@ function principalOf(idp: HostedIdp, sp: RemoteSp, login: Login): Principal {
       sessionNotOnOrAfter: statement.sessionNotOnOrAfter,
     },
   };
-}
-
-/** Core 8.3.7: an IdP may pass on the NameIDs of others, whose values can be the same. */
-function userIdOf({ profile: { issuer }, nameID }: Login): string | undefined {
-  if (nameID.format === NAME_ID_FORMAT.transient) return undefined;
-  const { value, nameQualifier } = nameID;
-  const isPassedOn = nameQualifier && nameQualifier !== issuer;
-  return JSON.stringify(isPassedOn ? [issuer, value, nameQualifier] : [issuer, value]);
 }

@@ -61,8 +61,11 @@ export function formatOf(nameID: NameID): string {
 
 /** For an error message. Core 8.3.7 keeps persistent values out of logs. */
 export function quoteNameID({ value, format }: NameID): string {
-  if (format !== NAME_ID_FORMAT.persistent) return quote(value);
-  return `(persistent, SHA-256 ${hash('sha256', value).slice(0, 12)}…)`;
+  return format === NAME_ID_FORMAT.persistent ? quoteDigest('persistent', value) : quote(value);
+}
+
+export function quoteDigest(kind: string, value: string): string {
+  return `(${kind}, SHA-256 ${hash('sha256', value).slice(0, 12)}…)`;
 }
 
 /** Partners leave out what is implied, so a qualifier counts only where both sides give it. */

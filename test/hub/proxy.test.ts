@@ -358,6 +358,26 @@ test('the same upstream value under another NameQualifier is another person', as
   assert.equal(new Set([own, await nameIDUnder('urn:a'), await nameIDUnder('urn:b')]).size, 3);
 });
 
+test('an address that changes hands is logged without the upstream NameIDs', async (t) => {
+  const format = 'urn:oasis:names:tc:SAML:2.0:nameid-format:persistent';
+  let value = 'first-secret';
+  const { hub, sp } = await startChain(t, {
+    idp: asserting((each) => Object.assign(each.nameID, { format, value })),
+  });
+  const start = () => logIn(new Browser(), startUrl(sp, { nameIDFormat: 'emailAddress' }));
+  await start();
+  const owners: string[] = [];
+  hub.federation.on('rejected', ({ error }) => owners.push(error.cause.owner));
+
+  value = 'second-secret';
+  assert.equal((await start()).json.code, 'status_not_success');
+  assert.match(hub.log.join(), /link_conflict.*ada@example\.com/);
+  assert.doesNotMatch(hub.log.join(), /-secret/);
+
+  await hub.federation.hostedIdp().unlink(owners[0]);
+  assert.equal((await start()).json.user.nameID, 'ada@example.com');
+});
+
 test("an upstream's Requester stays, except where erratum 65 demands Responder", async (t) => {
   const { hub, sp, browser } = await startChain(t);
   for (const [subCode, expected] of [

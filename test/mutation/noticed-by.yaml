@@ -119,7 +119,7 @@
   - 'lib/idp/name-id.ts canBeRandom: naming.principal.userId !== undefined => true'
   - 'lib/idp/name-id.ts chooseFormat: !format => false'
   - 'lib/idp/proxy-response.ts finishProxiedLogin: checkBrowser(proxySp, visit, pending.browser) => skipped'
-  - 'lib/idp/proxy-response.ts userIdOf: nameID.format === NAME_ID_FORMAT.transient => false'
+  - 'lib/accounts/user-id.ts proxiedUserId: nameID.format === NAME_ID_FORMAT.transient => false'
   - 'lib/idp/seal-response.ts signedAssertion: signsAssertion(idp, sp) => false'
   - 'lib/idp/seal-response.ts signedAssertion: sp.settings.requireEncrypted.attributes => false'
   - 'lib/idp/seal-response.ts signsAssertion: idp.settings.assertionCache => false'
