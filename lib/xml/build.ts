@@ -19,6 +19,11 @@ export function textElement(name: Name, text: string | undefined): Markup | unde
   return text === undefined ? undefined : element(name, {}, text);
 }
 
+export function withChildren(markup: Markup, children: Child[]): Markup {
+  if (!(markup instanceof PlainElement)) return { ...markup, children };
+  return element(markup.name, markup.attributes, ...children);
+}
+
 /** Makes a parsed element fit to be written inside another document. */
 export function importElement(source: XmlElement): Markup {
   const namespaces = new Map([[source.prefix ?? '', source.namespaceURI ?? '']]);

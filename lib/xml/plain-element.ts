@@ -1,93 +1,82 @@
-import { escapeText } from './escape.js';
-import {
-  type AttributeValues,
-  type Child,
-  hasPrefix,
-  type Markup,
-  prefixOf,
-  sortOwnNames,
-  writeAttributes,
-} from './markup.js';
-import { type Name, NS, type Prefix } from './namespaces.js';
+import { escapeAttribute, escapeText } from './escape.js';
+import { Layout } from './layout.js';
+import type { AttributeValues, Child, Markup } from './markup.js';
+import type { Name, Prefix } from './namespaces.js';
 
-interface Tag {
-  name: Name;
-  prefix: Prefix;
-  start: string;
-  declaringStart: string;
-  end: string;
-}
+const NO_PREFIXES: readonly Prefix[] = [];
 
 /**
- * An element that uses one namespace throughout, as nearly all of ours do. Its XML is the same
- * wherever it stands, but for one declaration. So it is written once, when it is made, however
- * many signatures cover it. A copy with changes gets none of the private fields, and is written
- * afresh.
+ * An element with no prefixed attribute and nothing imported in it, as nearly all of ours are. Its
+ * XML is the same wherever it stands, but for declarations. So it is written once, when it is made,
+ * however many signatures cover it. A copy with changes gets none of the private fields, and is
+ * written afresh.
  */
 export class PlainElement implements Markup {
-  readonly name: string;
-  readonly #tag: Tag;
-  /** All that follows the name and the declaration. */
-  readonly #rest: string;
+  readonly name: Name;
+  readonly #layout: Layout;
+  /** All that follows the layout's start. */
+  #rest = '';
+  #declaredInside = NO_PREFIXES;
 
   private constructor(
-    tag: Tag,
+    layout: Layout,
     readonly attributes: AttributeValues,
     readonly children: readonly Child[],
-    rest: string,
   ) {
-    this.name = tag.name;
-    this.#tag = tag;
-    this.#rest = rest;
+    this.name = layout.name;
+    this.#layout = layout;
   }
 
-  /** Gives nothing where an attribute or a descendant is in another namespace. */
+  /** Gives nothing where the element is not that plain. */
   static from(name: Name, attributes: AttributeValues, children: Child[]): Markup | undefined {
-    const names = Object.keys(attributes);
-    if (names.some(hasPrefix)) return undefined;
-    const tag = tagOf(name);
-    const content = PlainElement.#writeContent(children, tag.prefix);
-    if (content === undefined) return undefined;
+    const layout = Layout.of(name, attributes);
+    if (layout.hasPrefixedAttribute) return undefined;
 
-    const rest = `${writeAttributes(attributes, sortOwnNames(names))}>${content}${tag.end}`;
-    return new PlainElement(tag, attributes, children, rest);
-  }
-
-  static #writeContent(children: Child[], prefix: Prefix): string | undefined {
-    let xml = '';
-    for (const child of children) {
-      const part = PlainElement.#writeChild(child, prefix);
-      if (part === undefined) return undefined;
-      xml += part;
+    const element = new PlainElement(layout, attributes, children);
+    for (const { name, after } of layout.attributes) {
+      element.#rest += escapeAttribute(String(attributes[name])) + after;
     }
-    return xml;
-  }
-
-  static #writeChild(child: Child, prefix: Prefix): string | undefined {
-    if (!child) return '';
-    if (typeof child === 'string') return escapeText(child);
-    if (Array.isArray(child)) return PlainElement.#writeContent(child, prefix);
-    return child instanceof PlainElement && child.prefix === prefix ? child.write(true) : undefined;
+    if (!element.#appendAll(children)) return undefined;
+    element.#rest += layout.end;
+    return element;
   }
 
   get prefix(): Prefix {
-    return this.#tag.prefix;
+    return this.#layout.prefix;
+  }
+
+  /** Its XML is not canonical under an ancestor that declares one of these too. */
+  get declaredInside(): readonly Prefix[] {
+    return this.#declaredInside;
   }
 
   write(isDeclared: boolean): string {
-    return (isDeclared ? this.#tag.start : this.#tag.declaringStart) + this.#rest;
+    return (isDeclared ? this.#layout.start : this.#layout.declaringStart) + this.#rest;
   }
-}
 
-/** Names come from our own code, so there are few. */
-const tags = new Map<Name, Tag>();
+  #appendAll(children: Child[]): boolean {
+    for (const child of children) {
+      if (!child) continue;
+      if (typeof child === 'string') this.#rest += escapeText(child);
+      else if (!(Array.isArray(child) ? this.#appendAll(child) : this.#append(child))) return false;
+    }
+    return true;
+  }
 
-function tagOf(name: Name): Tag {
-  const known = tags.get(name);
-  if (known) return known;
-  const prefix = prefixOf(name) as Prefix;
-  const declaringStart = `<${name} xmlns:${prefix}="${NS[prefix]}"`;
-  const tag = { name, prefix, start: `<${name}`, declaringStart, end: `</${name}>` };
-  tags.set(name, tag);
-  return tag;
+  #append(child: Markup): boolean {
+    if (!(child instanceof PlainElement)) return false;
+    for (const prefix of child.#declaredInside) {
+      if (prefix === this.prefix) return false;
+      this.#noteDeclaration(prefix);
+    }
+    const isDeclared = child.prefix === this.prefix;
+    if (!isDeclared) this.#noteDeclaration(child.prefix);
+    this.#rest += child.write(isDeclared);
+    return true;
+  }
+
+  #noteDeclaration(prefix: Prefix): void {
+    if (this.#declaredInside.includes(prefix)) return;
+    this.#declaredInside = [...this.#declaredInside, prefix];
+  }
 }

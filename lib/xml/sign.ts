@@ -7,7 +7,7 @@ import {
   type X509Certificate,
 } from 'node:crypto';
 import type { HashAlgorithm, SignatureAlgorithm } from './algorithms.js';
-import { element, type Markup, toXml } from './build.js';
+import { element, type Markup, toXml, withChildren } from './build.js';
 import type { KeyPair } from './keys.js';
 import { NS } from './namespaces.js';
 
@@ -39,11 +39,10 @@ export function signElement(markup: Markup, signer: Signer): Markup {
     writeKeyInfo(signer.key.certificate),
   );
 
-  const { name, attributes, children, namespaces } = markup;
-  const issuerAt = children.findIndex(
+  const issuerAt = markup.children.findIndex(
     (child) => typeof child === 'object' && 'name' in child && child.name === 'saml:Issuer',
   );
-  return { name, attributes, children: children.toSpliced(issuerAt + 1, 0, signature), namespaces };
+  return withChildren(markup, markup.children.toSpliced(issuerAt + 1, 0, signature));
 }
 
 function writeSignedInfo(id: string, digest: string, signer: Signer): Markup {

@@ -1,13 +1,6 @@
 import { compareCodePoints } from './characters.js';
 import { escapeAttribute, escapeText } from './escape.js';
-import {
-  type Child,
-  hasPrefix,
-  type Markup,
-  prefixOf,
-  sortOwnNames,
-  writeAttributes,
-} from './markup.js';
+import { type Child, hasPrefix, type Markup, prefixOf } from './markup.js';
 import { NS, type Prefix } from './namespaces.js';
 import { PlainElement } from './plain-element.js';
 
@@ -29,10 +22,13 @@ function writeChild(child: Child, scope: Scope): string {
   if (!child) return '';
   if (typeof child === 'string') return escapeText(child);
   if (Array.isArray(child)) return writeChildren(child, scope);
-  if (child instanceof PlainElement) {
-    return child.write(uriIn(scope, child.prefix) === NS[child.prefix]);
-  }
-  return writeElement(child, scope);
+  return child instanceof PlainElement ? writePlain(child, scope) : writeElement(child, scope);
+}
+
+function writePlain(element: PlainElement, scope: Scope): string {
+  const isDeclared = (prefix: Prefix): boolean => uriIn(scope, prefix) === NS[prefix];
+  if (element.declaredInside.some(isDeclared)) return writeElement(element, scope);
+  return element.write(isDeclared(element.prefix));
 }
 
 function writeChildren(children: readonly Child[], scope: Scope): string {
@@ -43,35 +39,26 @@ function writeChildren(children: readonly Child[], scope: Scope): string {
 
 function writeElement(markup: Markup, inherited: Scope): string {
   const { name, attributes, children } = markup;
-  const names = Object.keys(attributes);
-  const isQualified = names.some(hasPrefix);
+  const names = Object.keys(attributes).filter((key) => attributes[key] !== undefined);
+  const prefixes = [name, ...names.filter(hasPrefix)].map(prefixOf);
 
   let scope = inherited;
   let xml = `<${name}`;
-  for (const prefix of isQualified ? prefixesOf(markup) : [prefixOf(name)]) {
+  for (const prefix of prefixes.sort(compareCodePoints)) {
     const uri = namespaceOf(markup, prefix);
     if (uriIn(scope, prefix) === uri) continue;
     scope = { prefix, uri, outer: scope };
     xml += ` ${prefix ? `xmlns:${prefix}` : 'xmlns'}="${escapeAttribute(uri)}"`;
   }
-
-  if (isQualified) names.sort((left, right) => compareAttributes(markup, left, right));
-  else if (markup.namespaces) names.sort(compareCodePoints);
-  else sortOwnNames(names);
-  return `${xml}${writeAttributes(attributes, names)}>${writeChildren(children, scope)}</${name}>`;
+  for (const key of names.sort((left, right) => compareAttributes(markup, left, right))) {
+    xml += ` ${key}="${escapeAttribute(String(attributes[key]))}"`;
+  }
+  return `${xml}>${writeChildren(children, scope)}</${name}>`;
 }
 
 function uriIn(scope: Scope | undefined, prefix: string): string | undefined {
   while (scope && scope.prefix !== prefix) scope = scope.outer;
   return scope?.uri;
-}
-
-/** Those that the element and its attributes use, in canonical order. */
-function prefixesOf({ name, attributes }: Markup): string[] {
-  const names = Object.keys(attributes).filter(
-    (key) => hasPrefix(key) && attributes[key] !== undefined,
-  );
-  return [name, ...names].map(prefixOf).sort(compareCodePoints);
 }
 
 function namespaceOf(markup: Markup, prefix: string): string {

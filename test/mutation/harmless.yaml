@@ -219,8 +219,6 @@
   - 'lib/sp/ecp-login.ts startEcpLogin: idps.length > 0 => true'
   - 'lib/sp/find-account.ts isPersisted: Boolean(sp.runtime.settings.users) => true'
   - 'lib/sp/sae.ts handToApplication: !login.attributes => false'
-  - 'lib/xml/write.ts prefixesOf: attributes[key] !== undefined => true'
-  - 'lib/xml/write.ts prefixesOf: hasPrefix(key) => true'
   - 'middleware/assertion-consumer.ts consume: !(await findProxiedLogin(sp, visit)) => true'
   - "middleware/assertion-consumer.ts consume: 'reply' in outcome => true"
   - 'middleware/assertion-consumer.ts consume: strategy => true'

@@ -166,11 +166,14 @@
   - "lib/pipeline/browser-binding.ts leaveSessionAlone: visit.header('cookie')?.includes(encodeURIComponent(sessionID)) => true"
 
 'test/properties/xml.test.ts':
-  - 'lib/xml/markup.ts writeAttributes: escapeAttribute(String(value)) => value'
-  - 'lib/xml/plain-element.ts from: names.some(hasPrefix) => false'
-  - 'lib/xml/plain-element.ts #writeChild: escapeText(child) => child'
+  - 'lib/xml/plain-element.ts #append: prefix === this.prefix => false'
+  - 'lib/xml/plain-element.ts #appendAll: escapeText(child) => child'
+  - 'lib/xml/plain-element.ts from: escapeAttribute(String(attributes[name])) => attributes[name]'
+  - 'lib/xml/plain-element.ts from: layout.hasPrefixedAttribute => false'
   - 'lib/xml/write.ts writeChild: escapeText(child) => child'
-  - 'lib/xml/write.ts writeChild: uriIn(scope, child.prefix) === NS[child.prefix] => uriIn(scope, child.prefix) !== undefined'
+  - 'lib/xml/write.ts writeElement: escapeAttribute(String(attributes[key])) => attributes[key]'
+  - 'lib/xml/write.ts writePlain: uriIn(scope, prefix) === NS[prefix] => uriIn(scope, prefix) !== undefined'
+  - 'lib/xml/write.ts writePlain: element.declaredInside.some(isDeclared) => false'
 
 'test/conformance/passport.test.ts':
   - 'strategies/passport-saml/multi-strategy.ts withTenant: isSettled => false'

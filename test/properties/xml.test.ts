@@ -105,9 +105,11 @@ test('the builder writes exclusive canonical XML', xmllint.needsXmllint, () =>
 );
 
 const ownName = fc.constantFrom('saml:a', 'saml:b', 'saml:c', 'samlp:a', 'ds:a');
-const ownAttributes = fc.dictionary(fc.constantFrom('b', 'a', 'B', 'ds:c'), xmlText, {
-  maxKeys: 2,
-});
+const ownAttributes = fc.dictionary(
+  fc.constantFrom('b', 'a', 'B', 'ab', 'ds:c'),
+  fc.option(xmlText, { nil: undefined }),
+  { maxKeys: 3 },
+);
 const { built } = fc.letrec<{ built: Markup }>((tie) => ({
   built: fc
     .tuple(
@@ -147,6 +149,14 @@ test(
       }),
     ),
 );
+
+test('a prefix is declared once, however far down it recurs', xmllint.needsXmllint, () => {
+  const inner = build('saml:a', {}, build('saml:b', {}, build('samlp:a', {}, build('ds:a'))));
+  for (const attributes of [{}, { 'ds:c': '' }]) {
+    const root = build('ds:root', attributes, inner);
+    assert.equal(toXml(root), xmllint.canonicalize(spellOut(root)));
+  }
+});
 
 test('a built element declares its prefix again where a partner has bound it otherwise', () => {
   const foreign = importElement(parseXml('<saml:a xmlns:saml="urn:other"/>', NO_LIMITS));
