@@ -53,6 +53,19 @@ async function issuedKeyPair() {
   return { issuer, leaf: { ...own, certificate: certificate.toString('pem') } };
 }
 
+/** Waits for the refresh to end, since the next one falls due by the clock of that moment. */
+async function refresh(sp, advance: (seconds: number) => void, entityID?: string) {
+  const failures = () => sp.log.filter((line) => /copy stays|no longer trusted/.test(line)).length;
+  const before = failures();
+  let isRefreshed = false;
+  sp.federation.on('metadataRefreshed', () => (isRefreshed = true));
+  advance(4000);
+  await until(async () => {
+    await loginTarget(sp, entityID);
+    return isRefreshed || failures() > before;
+  });
+}
+
 describe('our own metadata', () => {
   test('2.3.2: says how long it may be kept', needsSchemas, async (t) => {
     for (const app of [await startSp(t), await startIdp(t)]) {
@@ -238,8 +251,8 @@ describe('an entry with an entityID', () => {
       const sp = await spWith(t, remote, { clock, store: memoryStore({ clock }) });
       const becomes = async (answer: string | number, target: string) => {
         site.answer = answer;
-        advance(4000);
-        await until(async () => (await loginTarget(sp)) === target);
+        await refresh(sp, advance);
+        assert.equal(await loginTarget(sp), target);
       };
 
       await becomes(gone, 'metadata_expired');
@@ -277,10 +290,10 @@ describe('signed metadata that says when it was published', needsXmlsec, () => {
     const remote = { [key]: site.url, metadataCertificate, ...settings };
     const sp = await spWith(t, remote, { clock, store: memoryStore({ clock }) });
     const target = () => loginTarget(sp, 'urn:idp');
-    const serve = async (answer: string, isDone: (target: string) => unknown) => {
+    const serve = async (answer: string) => {
       site.answer = answer;
-      advance(4000);
-      await until(async () => isDone(await target()));
+      await refresh(sp, advance, 'urn:idp');
+      return target();
     };
     const isRefused = () => sp.log.some((line) => /older than the copy in use/.test(line));
     return { site, target, serve, isRefused, restart: () => sp.trust(remote) };
@@ -292,9 +305,9 @@ describe('signed metadata that says when it was published', needsXmlsec, () => {
       const { target, serve, isRefused, restart } = await start(t, key, older);
       assert.equal(await target(), OLD);
 
-      await serve(published(at(SSO), -300), (now) => now === SSO);
-      await serve(older, (now) => now === OLD || isRefused());
-      assert.equal(await target(), SSO);
+      assert.equal(await serve(published(at(SSO), -300)), SSO);
+      assert.equal(await serve(older), SSO);
+      assert.ok(isRefused());
       if (key === 'mdq') return;
       await restart();
       assert.equal(await target(), SSO);
@@ -303,17 +316,17 @@ describe('signed metadata that says when it was published', needsXmlsec, () => {
 
   test('does not bring back a member that a later copy has dropped', async (t) => {
     const older = published(aggregate([at(OLD), entity('urn:other')]), -600);
-    const { target, serve, isRefused } = await start(t, 'metadata', older, { entityID: 'urn:idp' });
+    const { serve, isRefused } = await start(t, 'metadata', older, { entityID: 'urn:idp' });
 
-    await serve(published(aggregate([entity('urn:other')]), -300), (now) => now !== OLD);
-    await serve(older, (now) => now === OLD || isRefused());
-    assert.equal(await target(), 'metadata_expired');
+    const without = published(aggregate([entity('urn:other')]), -300);
+    assert.equal(await serve(without), 'metadata_expired');
+    assert.equal(await serve(older), 'metadata_expired');
+    assert.ok(isRefused());
   });
 
   test('does not block its successors with a date in the future', async (t) => {
-    const { target, serve, isRefused } = await start(t, 'metadata', published(at(OLD), 1e8));
-    await serve(published(at(SSO), 60), (now) => now === SSO || isRefused());
-    assert.equal(await target(), SSO);
+    const { serve } = await start(t, 'metadata', published(at(OLD), 1e8));
+    assert.equal(await serve(published(at(SSO), 60)), SSO);
   });
 
   test('does not block them either once it is loaded from the store', async (t) => {
@@ -329,11 +342,11 @@ describe('signed metadata that says when it was published', needsXmlsec, () => {
   };
   for (const [name, write] of Object.entries(between)) {
     test(`is not replaced by an older copy by way of one with ${name}`, async (t) => {
-      const { target, serve, isRefused } = await start(t, 'metadata', published(at(SSO), -300));
+      const { serve, isRefused } = await start(t, 'metadata', published(at(SSO), -300));
       const next = 'https://sso.example/next';
-      await serve(write(next), (now) => now === next);
-      await serve(published(at(OLD), -600), (now) => now === OLD || isRefused());
-      assert.equal(await target(), next);
+      assert.equal(await serve(write(next)), next);
+      assert.equal(await serve(published(at(OLD), -600)), next);
+      assert.ok(isRefused());
     });
   }
 });
