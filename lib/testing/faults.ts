@@ -13,7 +13,7 @@ import type { HostedIdp } from '../providers/hosted.js';
 import { requireSigner } from '../providers/negotiate.js';
 import { requirePartner } from '../providers/partners.js';
 import { RemoteSp } from '../providers/remote.js';
-import type { Child, Markup } from '../xml/build.js';
+import { type Child, type Markup, withChildren } from '../xml/build.js';
 import { signElement, type Signer } from '../xml/sign.js';
 import { processKeyPair } from './keys.js';
 import { contextFor, type User } from './users.js';
@@ -62,7 +62,8 @@ async function spoiled(
   const signer = fault === 'wrongKey' ? await impostor(idp, sp) : requireSigner(idp, sp);
 
   const signAgain = (markup: Markup): Markup => {
-    const bare = { ...markup, children: markup.children.filter((child) => !isSignature(child)) };
+    const unsigned = markup.children.filter((child) => !isSignature(child));
+    const bare = withChildren(markup, unsigned);
     if (fault === 'unsigned' || !markup.children.some(isSignature)) return bare;
     const signed = signElement(bare, signer);
     return fault === 'tampered' ? backdate(signed) : signed;
@@ -101,7 +102,7 @@ function withAssertion(response: Markup, change: (assertion: Markup) => Markup):
     if (Array.isArray(child)) return child.map(visit);
     return isElement(child, 'saml:Assertion') ? change(child) : child;
   };
-  return { ...response, children: response.children.map(visit) };
+  return withChildren(response, response.children.map(visit));
 }
 
 function isSignature(child: Child): boolean {
